@@ -1,4 +1,4 @@
-import { createHash, randomFillSync } from "node:crypto";
+import { createHash, randomInt } from "node:crypto";
 
 export type Id<Prefix extends string> = `${Prefix}_${string}`;
 export type TenantId = Id<"ten">;
@@ -22,12 +22,18 @@ const TIME_DIGITS = 10;
 
 const spell = (bytes: Uint8Array): string => bytes.reduce((word, byte) => word + ALPHABET[byte & 31], "");
 
-export const randomWord = (length: number): string => spell(randomFillSync(new Uint8Array(length)));
+export function randomWord(length: number): string {
+  let word = "";
+  // Unlike `randomBytes`, this draws on a cache, which is several times faster for a few bytes.
+  while (word.length < length) word += ALPHABET[randomInt(32)];
+  return word;
+}
 
 /** 50 bits of time, then 80 random ones: ids sort by age and cannot be guessed. */
 export function newId<Prefix extends string>(prefix: Prefix, now = Date.now()): Id<Prefix> {
-  const time = Uint8Array.from(now.toString(32).padStart(TIME_DIGITS, "0"), (digit) => Number.parseInt(digit, 32));
-  return `${prefix}_${spell(time)}${randomWord(16)}`;
+  let time = "";
+  for (let rest = now; time.length < TIME_DIGITS; rest = Math.floor(rest / 32)) time = ALPHABET[rest % 32] + time;
+  return `${prefix}_${time}${randomWord(16)}`;
 }
 
 /** The same id for the same seed, so that work done twice names its results alike. */

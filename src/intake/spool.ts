@@ -45,7 +45,8 @@ export async function spool(
       if (next.done) break;
       first.push(next.value);
     }
-    const start = Buffer.concat(first);
+    const [lone, another] = first;
+    const start = Buffer.isBuffer(lone) && !another ? lone : Buffer.concat(first);
     const { hops, hasMessageId } = inspectHead(start);
     if (hops > MAX_HOPS) {
       object(new Refusal("loop", `The mail has more than ${MAX_HOPS} Received headers: it is in a loop.`));

@@ -77,7 +77,33 @@ export class Connection extends SMTPConnection {
   }
 
   override _createParser() {
-    return withDataDecoder(super._createParser());
+    const parser = withDataDecoder(super._createParser());
+    const write = parser._write.bind(parser);
+    parser._write = (chunk, encoding, done) =>
+      write(chunk, encoding, (error) => {
+        this.#sendHeldReplies();
+        done(error);
+      });
+    return parser;
+  }
+
+  /** RFC 2920 §3.2: the replies to an envelope leave in one packet, at the latest when the input runs out. */
+  override _onCommand(command: Buffer, callback?: () => void): void {
+    const verb = command.toString("latin1", 0, 4).toUpperCase();
+    const isEnvelope = verb === "MAIL" || verb === "RCPT";
+    if (!isEnvelope && verb !== "DATA") this.#sendHeldReplies();
+    else if (!this._socket.writableCorked) this._socket.cork();
+    super._onCommand(command, callback);
+  }
+
+  /** The library calls this after each command, and waits there if the socket's buffer is full. */
+  override _whenWritable(next: () => void): void {
+    if (this._dataStream || this._socket.writableNeedDrain) this.#sendHeldReplies();
+    super._whenWritable(next);
+  }
+
+  #sendHeldReplies(): void {
+    this._socket.uncork();
   }
 
   override handler_STARTTLS(command: Buffer, callback: () => void): void {

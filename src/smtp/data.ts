@@ -14,9 +14,11 @@ function dataDecoder(): (chunk: Buffer) => { content: Buffer; rest: Buffer | nul
   // The last two bytes given out, then any that cannot be judged yet. A mail starts as if a line had just ended.
   let carry: Buffer = Buffer.from("\r\n");
   return (chunk) => {
-    const bytes = Buffer.concat([carry, chunk]);
+    // A dot is judged by the two bytes before it, so most chunks need no copy to join them to the last.
+    const standsAlone = carry.length === 2 && chunk.length >= 2 && chunk[0] !== DOT && chunk[1] !== DOT;
+    const bytes = standsAlone ? chunk : Buffer.concat([carry, chunk]);
     const pieces: Buffer[] = [];
-    let [from, stop] = [2, bytes.length];
+    let [from, stop] = [standsAlone ? 0 : 2, bytes.length];
     let rest: Buffer | null = null;
     for (let dot = bytes.indexOf(LINE_START_DOT, 1) + 1; dot > 0; dot = bytes.indexOf(LINE_START_DOT, dot) + 1) {
       if (bytes[dot + 1] === DOT) {
