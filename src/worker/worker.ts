@@ -1,11 +1,12 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { Worker } from "@temporalio/worker";
+import type { Worker } from "@temporalio/worker";
 import type { Activities } from "../activities/index.ts";
 import { MAX_LOCAL_ATTEMPTS } from "../activities/usual.ts";
 import type { Log } from "../domain/log.ts";
 import { SECOND } from "../domain/units.ts";
 import type { Link } from "../engine/link.ts";
+import { LeanWorker } from "./sandbox.ts";
 
 // The same path from src/worker and from dist/worker.
 export const WORKFLOW_BUNDLE = fileURLToPath(new URL("../../dist/workflow-bundle.js", import.meta.url));
@@ -29,7 +30,7 @@ export function startWorker(link: Link, taskQueue: string, activities: Activitie
     const connected = await Promise.race([link.connected, stop.promise]);
     while (connected && !closed) {
       try {
-        worker = await Worker.create({
+        worker = await LeanWorker.create({
           connection: connected.connection,
           namespace: link.namespace,
           taskQueue,
