@@ -4,12 +4,10 @@ import type { Log } from "../domain/log.ts";
 import type { RunRef } from "../domain/runs.ts";
 import { SECOND } from "../domain/units.ts";
 import type { Engine } from "./engine.ts";
+import { createPace } from "./pace.ts";
 
 /** Runs that are started and not parsed yet. More would only lengthen every run's queue inside Temporal. */
 const WINDOW = 8;
-/** While senders queue up, the processor goes to them: they are waiting, and their mail would only join a backlog. */
-const CROWDED_WINDOW = 1;
-const CROWDED_MS = 100;
 /** A slow parse or DNS look-up gives up its place after this. */
 const MAX_HOLD_MS = SECOND;
 /** The pause after a start that our own worker had no room for. */
@@ -41,7 +39,8 @@ export function createStarter(engine: Engine, hasWorker: boolean, log: Log): Sta
   const lanes = new Map<AddressId, Entry[]>();
   const known = new Set<MessageId>();
   const window = new Map<MessageId, NodeJS.Timeout | null>();
-  let crowdedUntil = 0;
+  const pace = createPace();
+  let pause: NodeJS.Timeout | null = null;
   let closed = false;
 
   function release(id: MessageId): void {
@@ -70,10 +69,14 @@ export function createStarter(engine: Engine, hasWorker: boolean, log: Log): Sta
   }
 
   function fillWindow(): void {
-    const size = hasWorker && performance.now() < crowdedUntil ? CROWDED_WINDOW : WINDOW;
     // A lane that is served moves to the end of the map, where this loop meets it again.
     for (const [address, lane] of lanes) {
-      if (closed || window.size >= size) return;
+      if (closed || pause || window.size >= WINDOW) return;
+      const waitMs = pace.ask(performance.now());
+      if (waitMs > 0) {
+        pause = setTimeout(resume, Math.ceil(waitMs)).unref();
+        return;
+      }
       const entry = lane.shift();
       lanes.delete(address);
       if (lane.length > 0) lanes.set(address, lane);
@@ -81,6 +84,11 @@ export function createStarter(engine: Engine, hasWorker: boolean, log: Log): Sta
       window.set(entry.run.id, null);
       void launch(entry);
     }
+  }
+
+  function resume(): void {
+    pause = null;
+    fillWindow();
   }
 
   function start(run: RunRef, stillNeeded?: Entry["stillNeeded"]): void {
@@ -97,7 +105,7 @@ export function createStarter(engine: Engine, hasWorker: boolean, log: Log): Sta
     progressed: release,
     isIdle: () => known.size === 0,
     makeRoom() {
-      crowdedUntil = performance.now() + CROWDED_MS;
+      if (hasWorker) pace.noteCrowd(performance.now());
     },
     close() {
       closed = true;
