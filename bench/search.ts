@@ -12,7 +12,7 @@ import { startPostgres } from "../src/embedded/postgres.ts";
 import { insertMails } from "../src/store/arrivals.ts";
 import type { Db } from "../src/store/db.ts";
 import { migrate } from "../src/store/migrate.ts";
-import { finishParse } from "../src/store/parses.ts";
+import { finishParse, toParsed } from "../src/store/parses.ts";
 import { launch } from "../test/support/instance.ts";
 import { sparePort } from "../test/support/ports.ts";
 import { quietLog, tempDir } from "../test/support/servers.ts";
@@ -20,6 +20,7 @@ import { fill, sender, syntheticMail, word } from "./search-data.ts";
 
 const ROUNDS = 30;
 const WRITES = 2000;
+const NO_RULES = { verdicts: null, quarantine_spam_score: null, quarantine_dmarc_fail: false };
 
 const { values } = parseArgs({
   options: { messages: { type: "string", default: "1000000" }, dir: { type: "string" } },
@@ -99,7 +100,7 @@ async function writeCost(db: Db, before: string, after: string): Promise<string>
       ...envelope,
     };
     await insertMails(db, [{ id: newId("mail"), size: 1, sha256: "", bytes: Buffer.from("x"), messages: [message] }]);
-    await finishParse(db, message.id, syntheticMail(number), false);
+    await finishParse(db, message.id, toParsed(NO_RULES, syntheticMail(number)));
     await db.query("UPDATE messages SET status = 'delivered' WHERE id = $1", [message.id]);
   }
   const ms = (busyMs([pid]) - started) / WRITES;

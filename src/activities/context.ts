@@ -6,6 +6,7 @@ import type { Metrics } from "../metrics/metrics.ts";
 import type { Store } from "../store/store.ts";
 import type { WebhookClient } from "../webhook/client.ts";
 import type { Examiner } from "./examine.ts";
+import type { HeadStarts } from "./head-start.ts";
 
 /** The worker holds these, not the Schedule, so that no pass acts on settings that have since been changed. */
 export interface Retention {
@@ -28,7 +29,8 @@ export interface Workshop {
   /** The retry schedule of endpoints that have none of their own. */
   schedule: number[];
   retention: Retention;
-  examiner: Examiner;
+  examine: Examiner;
+  headStarts: HeadStarts;
   clientFor(tenant: TenantId): WebhookClient;
   alerts: { url: string; secret: string } | null;
   onParsed(id: MessageId): void;

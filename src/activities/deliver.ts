@@ -3,7 +3,7 @@ import type { AttemptOrder, AttemptResult } from "../domain/runs.ts";
 import { SECOND } from "../domain/units.ts";
 import { type Attempt, beginAttempt, endAttempt, type Recorded } from "../store/attempts.ts";
 import { openRaw, toPayload } from "../store/messages.ts";
-import { buildRequest } from "../webhook/request.ts";
+import { buildRequest, type WebhookRequest } from "../webhook/request.ts";
 import type { Workshop } from "./context.ts";
 import { targetOf } from "./target.ts";
 
@@ -16,19 +16,28 @@ const UNSENT: Answer = {
 /** Makes one attempt, if the endpoint has room. Null if the run must read the message again. */
 export async function deliver(shop: Workshop, order: AttemptOrder): Promise<AttemptResult | null> {
   const begun = await beginAttempt(shop.store.db, order, shop.schedule);
-  const { result, gate, alerts = [] } = "result" in begun ? begun : await carryOut(shop, begun);
-  if (gate) shop.engine.inBackground(shop.engine.checkGate(gate));
-  for (const alert of alerts) shop.engine.inBackground(shop.engine.startAlert(alert));
+  return "result" in begun ? followUp(shop, begun) : carryOut(shop, begun, requestFor(shop, begun));
+}
+
+function followUp({ engine }: Workshop, { result, gate, alerts = [] }: Recorded): AttemptResult | null {
+  if (gate) engine.inBackground(engine.checkGate(gate));
+  for (const alert of alerts) engine.inBackground(engine.startAlert(alert));
   return result;
 }
 
-async function carryOut(shop: Workshop, attempt: Attempt): Promise<Recorded> {
+/** Sends the request of an attempt whose beginning is committed, and records the answer. */
+export async function carryOut(
+  shop: Workshop,
+  attempt: Attempt,
+  request: Promise<WebhookRequest>,
+): Promise<AttemptResult | null> {
   const { store, metrics } = shop;
-  const { delivery, message } = attempt;
+  const { delivery, endpoint, message } = attempt;
+  const post = async () => shop.clientFor(endpoint.tenant_id).send(await request, { timeoutMs: endpoint.timeout_ms });
 
   const started = performance.now();
   // Thrown on, a fault that lasts would hold one of the endpoint's slots for good, and show nowhere but in the log.
-  const answer = await post(shop, attempt).catch((err) => {
+  const answer = await post().catch((err) => {
     shop.log.error({ err, message_id: message.id }, "could not make the request");
     return UNSENT;
   });
@@ -43,14 +52,14 @@ async function carryOut(shop: Workshop, attempt: Attempt): Promise<Recorded> {
   if (status === "delivered" && !delivery.replay_id) {
     metrics.deliveryLag.observe((Date.now() - +message.received_at) / SECOND);
   }
-  const facts = { message_id: message.id, endpoint_id: delivery.endpoint_id, attempt: delivery.attempt_count };
+  const facts = { message_id: message.id, endpoint_id: endpoint.id, attempt: delivery.attempt_count };
   shop.log.info({ ...facts, answer: describeOutcome(outcome), duration_ms: durationMs }, status ?? "attempted");
-  return recorded;
+  return followUp(shop, recorded);
 }
 
-async function post(shop: Workshop, { delivery, endpoint, message }: Attempt): Promise<Answer> {
+export async function requestFor(shop: Workshop, { delivery, endpoint, message }: Attempt): Promise<WebhookRequest> {
   const { store } = shop;
-  const request = await buildRequest(targetOf(store.vault, endpoint), {
+  return buildRequest(targetOf(store.vault, endpoint), {
     message: toPayload(message, shop.links),
     deliveryId: delivery.id,
     attempt: delivery.attempt_count,
@@ -58,5 +67,4 @@ async function post(shop: Workshop, { delivery, endpoint, message }: Attempt): P
     openRaw: () => openRaw(store, message.mail_id),
     openAttachment: (file) => store.blobs.open(message.mail_id, file.sha256),
   });
-  return shop.clientFor(endpoint.tenant_id).send(request, { timeoutMs: endpoint.timeout_ms });
 }

@@ -1,79 +1,88 @@
 import { Context } from "@temporalio/activity";
 import { type Content, emptyContent } from "../domain/content.ts";
 import type { MessageId } from "../domain/ids.ts";
-import { shouldQuarantine } from "../domain/quarantine.ts";
 import type { Plan } from "../domain/runs.ts";
 import { SECOND } from "../domain/units.ts";
 import { isDataError } from "../store/db.ts";
 import { openDeliveries, stateOf } from "../store/deliveries.ts";
 import { removeBlobsIfErased } from "../store/erase.ts";
-import { abandonParse, beginParse, finishParse, type ParseJob } from "../store/parses.ts";
+import { abandonParse, beginParse, type ParseJob } from "../store/parse-jobs.ts";
+import { finishParse, type Parsed, type Standing, toParsed } from "../store/parses.ts";
 import type { Workshop } from "./context.ts";
+import type { Examination } from "./examine.ts";
 
 const MAX_CRASHES = 3;
 
 /** Parses the mail unless that is done, and says what the message is owed. Null: gone, or too much for a local try. */
-export const parseMessage = async (shop: Workshop, id: MessageId): Promise<Plan | null> =>
-  (await parse(shop, id))?.plan ?? null;
-
-/** `isFresh`: this call did the parsing. */
-export async function parse(shop: Workshop, id: MessageId): Promise<{ plan: Plan; isFresh: boolean } | null> {
+export async function parseMessage(shop: Workshop, id: MessageId): Promise<Plan | null> {
   const { db } = shop.store;
   const activity = Context.current();
   const { isLocal } = activity.info;
   const beat = isLocal ? undefined : setInterval(() => activity.heartbeat(), 5 * SECOND);
   try {
     const job = await beginParse(db, id, isLocal);
-    if (!job || (job.needs_parse && !job.begun)) return null;
-    const standing = job.begun ? await parseAndRecord(shop, job) : { ...job, owed: await openDeliveries(db, id) };
-    if (!standing) return null;
-    const { status, owed } = standing;
-    const deliveries = status === "quarantined" ? [] : owed.map((row) => stateOf(row, row, shop.schedule, row.now));
-    return { plan: { status, deliveries }, isFresh: job.begun };
+    if (!job?.begun) return await planWithoutParse(shop, job);
+    const standing = await parseAndSave(shop, job, (parsed) => finishParse(db, id, parsed));
+    return standing && planOf(shop, standing);
   } finally {
     clearInterval(beat);
     shop.onParsed(id);
   }
 }
 
-async function parseAndRecord(shop: Workshop, job: ParseJob) {
-  const { db } = shop.store;
-  const record = (content: Content) =>
-    finishParse(db, job.id, content, job.verdicts?.held === true || shouldQuarantine(job, content));
-  const unread = (code: string, message: string) => emptyContent(job.sha256, [{ code, message }]);
+export function planOf({ schedule }: Workshop, { status, owed }: Standing): Plan {
+  return {
+    status,
+    deliveries: status === "quarantined" ? [] : owed.map((row) => stateOf(row, row, schedule, row.now)),
+  };
+}
+
+export async function planWithoutParse(shop: Workshop, job: ParseJob | null): Promise<Plan | null> {
+  if (!job || job.needs_parse) return null;
+  return planOf(shop, { status: job.status, owed: await openDeliveries(shop.store.db, job.id) });
+}
+
+/** `save` commits what was read, and answers null if the message is gone. */
+export async function parseAndSave<Saved>(
+  shop: Workshop,
+  job: ParseJob,
+  save: (parsed: Parsed) => Promise<Saved | null>,
+  underWay?: Examination,
+): Promise<Saved | null> {
+  const unread = (code: string, message: string, known: Partial<Content> = {}) =>
+    toParsed(job, { ...emptyContent(job.sha256, [{ code, message }]), ...known });
   const stopTimer = shop.metrics.parseTime.startTimer();
   try {
-    let content =
+    let parsed =
       job.parse_tries > MAX_CRASHES
         ? unread("parser_crashed", `Mailrun stopped ${MAX_CRASHES} times while parsing this mail. Read it from raw.`)
-        : await read(shop, job);
-    const standing = await record(content).catch((error) => {
+        : await keepFiles(shop, job, underWay ?? shop.examine(job));
+    const saved = await save(parsed).catch((error) => {
       if (!isDataError(error)) throw error;
-      const refused = unread("parse_failed", "The database refused what was read from this mail. Read it from raw.");
-      content = { ...refused, auth: content.auth, spam: content.spam };
-      return record(content);
+      const { auth, spam } = parsed.content;
+      const cause = "The database refused what was read from this mail. Read it from raw.";
+      parsed = unread("parse_failed", cause, { auth, spam });
+      return save(parsed);
     });
-    if (!standing) await removeBlobsIfErased(shop.store, job.mail_id, shop.log);
+    if (!saved) await removeBlobsIfErased(shop.store, job.mail_id, shop.log);
     stopTimer();
-    count(shop, content);
-    shop.log.debug({ message_id: job.id, warnings: content.warnings.map(({ code }) => code) }, "parsed");
-    return standing;
+    count(shop, parsed.content);
+    shop.log.debug({ message_id: job.id, warnings: parsed.content.warnings.map(({ code }) => code) }, "parsed");
+    return saved;
   } catch (error) {
-    await abandonParse(db, job.id).catch(() => {});
+    await abandonParse(shop.store.db, job.id).catch(() => {});
     await removeBlobsIfErased(shop.store, job.mail_id, shop.log).catch(() => {});
     throw error;
   }
 }
 
-/** Reads and checks the mail, and stores its attachments. */
-async function read({ examiner, store: { blobs } }: Workshop, job: ParseJob): Promise<Content> {
-  await using examination = examiner.examine(job, async (scratchDir) =>
-    job.bytes ? { buffer: job.bytes } : { path: await blobs.localPath(job.mail_id, "raw", scratchDir) },
-  );
-  const { content, files } = await examination.result;
-  const byHash = new Map(content.attachments.map((file, index) => [file.sha256, files[index]]));
+/** Sees the examination through, and stores the attachments. */
+async function keepFiles({ store: { blobs } }: Workshop, job: ParseJob, begun: Examination): Promise<Parsed> {
+  await using examination = begun;
+  const { parsed, files } = await examination.result;
+  const byHash = new Map(parsed.content.attachments.map((file, index) => [file.sha256, files[index]]));
   for (const [sha256, file] of byHash) if (file) await blobs.put(job.mail_id, sha256, file);
-  return content;
+  return parsed;
 }
 
 function count({ metrics }: Workshop, { warnings, attachments, auth }: Content): void {

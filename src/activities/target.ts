@@ -1,8 +1,8 @@
-import { credentialsOf, type EndpointRow, liveSecrets } from "../store/endpoints.ts";
+import { credentialsOf, type EndpointSettings, liveSecrets } from "../store/endpoints.ts";
 import type { Vault } from "../store/vault.ts";
 import type { Target } from "../webhook/request.ts";
 
-export function targetOf(vault: Vault, endpoint: EndpointRow): Target {
+export function targetOf(vault: Vault, endpoint: EndpointSettings): Target {
   const credentials = credentialsOf(vault, endpoint);
   return {
     url: credentials.url,

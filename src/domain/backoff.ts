@@ -11,12 +11,17 @@ export const MAX_THROTTLED_MS = 75 * HOUR;
 /** Spreads out messages that failed together. It only lengthens, so a schedule's total is a lower bound. */
 export const withJitter = (ms: number, random: number): number => Math.ceil(ms * (1 + JITTER * random));
 
+/** The wait that follows one more failure; null if the schedule has none left. */
+export function backoffAfter(failures: number, schedule: number[], random: number): number | null {
+  const scheduledMs = schedule[failures];
+  return scheduledMs === undefined ? null : withJitter(scheduledMs, random);
+}
+
 /** The next attempt, with the wait that follows if it fails. */
 export function orderAttempt(delivery: DeliveryState, random: number, due: boolean): AttemptOrder {
   const { id, attempts, failures, schedule } = delivery;
-  const scheduledMs = schedule[failures] ?? null;
-  const backoffMs = scheduledMs === null ? null : withJitter(scheduledMs, random);
-  return { id, number: attempts + 1, basis: { failures, scheduledMs }, backoffMs, due };
+  const basis = { failures, scheduledMs: schedule[failures] ?? null };
+  return { id, number: attempts + 1, basis, backoffMs: backoffAfter(failures, schedule, random), due };
 }
 
 export interface Progress {

@@ -1,5 +1,4 @@
 import { createHash } from "node:crypto";
-import type { Examiner } from "../activities/examine.ts";
 import type { Verdicts } from "../domain/content.ts";
 import { idTime, type MessageId, newId } from "../domain/ids.ts";
 import type { Log } from "../domain/log.ts";
@@ -17,6 +16,8 @@ import type { Arrival, Intake, Recipient } from "./types.ts";
 
 /** Intake never commits a mail that it began longer ago. So a blob without a row is an orphan once it is older. */
 export const MAX_INTAKE_MS = 6 * HOUR;
+
+type LoneMailListener = (id: MessageId, bytes: Buffer) => void;
 
 interface Parts {
   store: Store;
@@ -61,7 +62,7 @@ function messageFor(arrival: Arrival, recipient: Recipient, mail: Spooled, objec
 
 export function createIntake({ store, starter, log, metrics, sharedDomain, maxMessageSize }: Parts) {
   const commit = createCommitter(store.db, starter.makeRoom);
-  let loneMailListener: Examiner["headStart"] | undefined;
+  let loneMailListener: LoneMailListener | undefined;
 
   async function accept(arrival: Arrival, raw: AsyncIterable<Uint8Array>): Promise<MessageId[]> {
     const id = newId("mail");
@@ -81,9 +82,8 @@ export function createIntake({ store, starter, log, metrics, sharedDomain, maxMe
     const fresh = messages.filter((message, index) => message.id === ids[index]);
     if (fresh.length === 0 && !mail.bytes) await store.blobs.remove(id).catch(() => {});
     metrics.accepted.inc(fresh.length);
-    for (const message of fresh) {
-      const { id, tenant_id, address_id } = message;
-      if (mail.bytes && starter.isIdle()) loneMailListener?.({ ...message, sha256: mail.sha256 }, mail.bytes);
+    for (const { id, tenant_id, address_id } of fresh) {
+      if (mail.bytes && starter.isIdle()) loneMailListener?.(id, mail.bytes);
       log.info({ message_id: id, address_id, size: mail.size }, "accepted");
       starter.start({ id, tenant_id, address_id, status: "received" });
     }
@@ -95,7 +95,7 @@ export function createIntake({ store, starter, log, metrics, sharedDomain, maxMe
   return {
     ...intake,
     /** Hears of each small mail that is committed while no other waits for its run. */
-    onLoneMail(listener: Examiner["headStart"]): void {
+    onLoneMail(listener: LoneMailListener): void {
       loneMailListener = listener;
     },
   };

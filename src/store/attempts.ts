@@ -10,17 +10,30 @@ import { SECOND } from "../domain/units.ts";
 import { alertsFor, raiseAlerts } from "./alerts.ts";
 import { type Db, only, type Sql } from "./db.ts";
 import { type DeliveryRow, liveLease, stateOf } from "./deliveries.ts";
-import { type EndpointRow, saveHealth } from "./endpoints.ts";
+import { type EndpointRow, type EndpointSettings, saveHealth } from "./endpoints.ts";
 import { lineUpBacklog, measureLoad } from "./line.ts";
 import { findMessage, type MessageRow, refreshStatus } from "./messages.ts";
 
 /** For building the request and recording its answer. */
 const LEASE_MARGIN_MS = 10 * SECOND;
 
+export const leaseMs = (endpoint: EndpointSettings): number => endpoint.timeout_ms + LEASE_MARGIN_MS;
+
+/** Leases the delivery that `which` picks and records its next attempt, as `begun`. All arguments are SQL. */
+export const beginningSql = (which: string, now: string, ms: string): string => `
+  begun AS (
+    UPDATE deliveries SET attempt_count = attempt_count + 1, urgent = false, waiting_since = NULL,
+      lease = 'sending', lease_until = ${now} + ${ms} * interval '1 ms'
+    WHERE ${which} RETURNING *
+  ), recorded AS (
+    INSERT INTO attempts (delivery_id, number, endpoint_id, replay_id, started_at)
+    SELECT id, attempt_count, endpoint_id, replay_id, ${now} FROM begun
+  )`;
+
 export interface Attempt extends Stakes {
   /** As they stood when it began. */
-  delivery: DeliveryRow;
-  endpoint: EndpointRow;
+  delivery: Pick<DeliveryRow, "id" | "attempt_count" | "replay_id">;
+  endpoint: EndpointSettings;
   message: MessageRow;
 }
 
@@ -104,16 +117,8 @@ export function beginAttempt(db: Db, order: AttemptOrder, schedule: number[]): P
     }
 
     const beginning = tx.query<DeliveryRow>(
-      `WITH begun AS (
-         UPDATE deliveries SET attempt_count = $2, urgent = false, waiting_since = NULL,
-           lease = 'sending', lease_until = $3::timestamptz + $4 * interval '1 ms'
-         WHERE id = $1 RETURNING *
-       ), recorded AS (
-         INSERT INTO attempts (delivery_id, number, endpoint_id, replay_id, started_at)
-         SELECT id, attempt_count, endpoint_id, replay_id, $3 FROM begun
-       )
-       SELECT * FROM begun`,
-      [order.id, order.number, now, endpoint.timeout_ms + LEASE_MARGIN_MS],
+      `WITH ${beginningSql("id = $1", "$2::timestamptz", "$3")} SELECT * FROM begun`,
+      [order.id, now, leaseMs(endpoint)],
     );
     const [begun, , message] = await Promise.all([beginning, tx.commit(), findMessage(tx, delivery.message_id)]);
     if (!message) return { result: null };

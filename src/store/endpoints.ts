@@ -25,15 +25,19 @@ export interface EndpointOptions extends Limits {
   inline_attachments: number | null;
 }
 
-export interface EndpointRow extends EndpointOptions, Health {
+/** All that it takes to make a request. */
+export interface EndpointSettings extends EndpointOptions {
   id: EndpointId;
   tenant_id: TenantId;
   credentials: string;
+}
+
+export interface EndpointRow extends EndpointSettings, Health {
   created_at: Date;
   deleted_at: Date | null;
 }
 
-export const credentialsOf = (vault: Vault, row: EndpointRow): Credentials =>
+export const credentialsOf = (vault: Vault, row: EndpointSettings): Credentials =>
   JSON.parse(vault.open(row.credentials, row.id));
 
 /** Those that sign now, newest first. */

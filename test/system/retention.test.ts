@@ -132,8 +132,6 @@ describe("DELETE /v1/messages/{id}", () => {
     const id = await mailrun.send(await newAddress(), withFile(unique()));
     const mail = await mailOf(id);
     const release = await scan;
-    // The scan may begin before the activity does.
-    await expect.poll(() => db.query("SELECT FROM messages WHERE id = $1 AND parse_tries > 0", [id])).toHaveLength(1);
     expect(await erase(id)).toBe(204);
     release();
     expect(await temporal.workflow.getHandle(id).result()).toBe("deleted");

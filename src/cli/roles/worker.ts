@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { createExaminer } from "../../activities/examine.ts";
+import { createHeadStarts } from "../../activities/head-start.ts";
 import { createActivities } from "../../activities/index.ts";
 import type { Checks } from "../../api/health.ts";
 import { UsageError } from "../../domain/errors.ts";
@@ -35,22 +36,26 @@ export async function workerRole(settings: Settings, core: Core, stack: AsyncDis
   stack.defer(async () => void (await Promise.all([own.close(), others.close()])));
   const scratchDir = join(settings.MAILRUN_DATA_DIR, "scratch");
   await sweepScratch(scratchDir);
-  const examiner = createExaminer({
+  const examine = createExaminer({
+    blobs: store.blobs,
     scratchDir,
     reader,
     authenticate: createAuthenticator({ dnsServers: settings.MAILRUN_DNS_SERVERS }),
     scanSpam: settings.MAILRUN_SPAM_SCANNER ? createSpamScanner(settings.MAILRUN_SPAM_SCANNER) : null,
   });
-  core.intake.onLoneMail(examiner.headStart);
+  const mailStore = core.storeForMail();
+  const headStarts = createHeadStarts(mailStore.db, examine);
+  core.intake.onLoneMail(headStarts.begin);
 
   const { MAILRUN_RETENTION: handledMs, MAILRUN_RETENTION_UNHANDLED: unhandledMs = null } = settings;
   const activities = createActivities({
     ...core,
-    mailStore: core.storeForMail(),
+    mailStore,
     schedule: settings.MAILRUN_RETRY_SCHEDULE,
     // The hour is for a commit that is slow, and for clocks that differ.
     retention: { handledMs, unhandledMs, orphanMs: MAX_INTAKE_MS + HOUR },
-    examiner,
+    examine,
+    headStarts,
     clientFor: (tenant) => (tenant === DEFAULT_TENANT ? own : others),
     alerts: alertTarget(settings, core),
     onParsed: starter.progressed,
