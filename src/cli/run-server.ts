@@ -7,6 +7,7 @@ import { standingAddresses } from "../store/standing.ts";
 import { keepFolding } from "../store/tallies.ts";
 import { startBackends } from "./backends.ts";
 import { banner, signInToken } from "./banner.ts";
+import { loosenHeaps } from "./heap.ts";
 import { API_KEY_FILE, keptKey } from "./keys.ts";
 import { createLog } from "./log.ts";
 import type { Settings } from "./settings.ts";
@@ -55,6 +56,7 @@ async function start(settings: Settings, log: Log, stack: AsyncDisposableStack, 
 }
 
 export async function runServer(settings: Settings): Promise<void> {
+  loosenHeaps();
   const log = await createLog(settings.MAILRUN_LOG_LEVEL);
   const stop = new AbortController();
   const stopped = new Promise((resolve) => stop.signal.addEventListener("abort", resolve));

@@ -47,6 +47,9 @@ export function openDb(url: string, log: Log, { prepared = false } = {}): Db {
     types,
     pipeline: true,
     keepAlive: true,
+    keepAliveInitialDelayMillis: 30 * SECOND,
+    // Mail that comes after a quiet minute should not wait for a connection and its plans.
+    min: prepared ? 4 : 0,
     idleTimeoutMillis: 60 * SECOND,
     // A database that has gone silent must become an error, or a sender would never get its 451.
     connectionTimeoutMillis: 10 * SECOND,
