@@ -1,4 +1,4 @@
-// Mailrun beside its peers, in one run: node bench/peers.ts [--mails 1500] [--rounds 3] [--only mailrun,reference]
+// Mailrun beside its peers, in one run: node bench/peers.ts [--mails 1500] [--rounds 5] [--only mailrun,reference]
 import { setTimeout as delay } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { startServers } from "../test/support/servers.ts";
@@ -19,7 +19,7 @@ const PEERS = {
 };
 const text = (fallback) => ({ type: "string", default: fallback });
 const { values } = parseArgs({
-  options: { mails: text("1500"), rounds: text("3"), only: text(Object.keys(PEERS).join()) },
+  options: { mails: text("1500"), rounds: text("5"), only: text(Object.keys(PEERS).join()) },
 });
 const [mails, rounds] = [Number(values.mails), Number(values.rounds)];
 
@@ -44,11 +44,12 @@ async function settle(pids) {
 
 async function measureBurst({ pids, burst }) {
   const before = Object.entries(pids).map(([part, pid]) => [part, pid, cpuMs(pid)]);
-  const { acceptMs, deliverMs } = await burst(mails);
+  const { acceptMs, meanwhile, deliverMs } = await burst(mails);
   await settle(pids);
   const cpu = Object.fromEntries(before.map(([part, pid, ms]) => [part, (cpuMs(pid) - ms) / mails]));
   const memory = Object.fromEntries(before.map(([part, pid]) => [part, memoryMib(pid)]));
-  return { accepted: (mails * 1000) / acceptMs, delivered: (mails * 1000) / deliverMs, cpu, memory };
+  const [accepted, during] = [mails, meanwhile].map((count) => (count * 1000) / acceptMs);
+  return { accepted, during, delivered: (mails * 1000) / deliverMs, cpu, memory };
 }
 
 // Node compiles what runs often, so the first burst is not counted.
@@ -86,11 +87,13 @@ const FIGURES = {
 console.log(
   `\nMedians of ${rounds} bursts of ${mails} mails of ${ordinaryMail().length} bytes; ${rounds * 100} single mails.\n`,
 );
-console.log("| | accepted /s | delivered /s | p50 ms | p99 ms | CPU ms a mail | MiB |\n|---|---|---|---|---|---|---|");
+const COLUMNS = ["", "accepted /s", "delivered meanwhile", "delivered /s", "p50 ms", "p99 ms", "CPU ms a mail", "MiB"];
+console.log(`| ${COLUMNS.join(" | ")} |\n|${"---|".repeat(COLUMNS.length)}`);
 for (const peer of peers.values()) {
   const { accepted, delivered, p50 } = FIGURES;
   const cells = [
     shown(accepted(peer)),
+    shown(median(peer, (burst) => burst.during)),
     shown(delivered(peer)),
     shown(p50(peer), 1),
     shown(percentile(peer.times, 0.99), 1),

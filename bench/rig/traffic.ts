@@ -73,7 +73,8 @@ export const overSmtp = (port, to, sink) => ({
   async burst(count) {
     const before = sink.count();
     const { start, end } = await flood(port, to, count);
-    return { acceptMs: end - start, deliverMs: (await sink.arrival(before + count)) - start };
+    const meanwhile = sink.count() - before;
+    return { acceptMs: end - start, meanwhile, deliverMs: (await sink.arrival(before + count)) - start };
   },
   async latencies(count) {
     const client = await connectSmtp(port);

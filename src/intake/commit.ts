@@ -4,8 +4,6 @@ import { insertMails, insertUnlessRepeated, type NewMail } from "../store/arriva
 import type { Sql } from "../store/db.ts";
 import { batched } from "./batch.ts";
 
-/** A second commit can be on its way while the first waits for the disk. */
-const COMMITS_AT_ONCE = 2;
 /** This many in one commit means that mail arrives far faster than it can be delivered. */
 const CROWD = 8;
 
@@ -14,7 +12,7 @@ const isOneMailsFault = (error: unknown): boolean => /^(2[23]\w{3}|40P01)$/.test
 
 /** Mails that arrive together share a commit. Gives the id of each of a mail's messages. */
 export const createCommitter = (db: Sql, onCrowd: () => void) =>
-  batched<NewMail, MessageId[]>(COMMITS_AT_ONCE, async (mails) => {
+  batched<NewMail, MessageId[]>(async (mails) => {
     if (mails.length >= CROWD) onCrowd();
     try {
       await insertMails(db, mails);

@@ -9,8 +9,6 @@ import type { Recipient } from "./types.ts";
 /** Twice what RFC 5321 asks for. The recipient is indexed, and an index entry has a limit. */
 const MAX_RECIPIENT_BYTES = 512;
 
-const LOOKUPS_AT_ONCE = 2;
-
 const localsOf = ({ local }: Spelling): string[] => [local, withoutTag(local)];
 
 /** Each recipient's exact address, the one with its tag first. One query serves all the recipients at a domain. */
@@ -35,7 +33,7 @@ async function wideFor(db: Sql, to: Spelling, isShared: boolean): Promise<Addres
 
 /** The most specific address wins. It asks the database each time, so a change applies at once on every process. */
 export function createRouter(db: Sql, sharedDomain: string): (rcptTo: string) => Promise<Recipient | null> {
-  const findExact = batched(LOOKUPS_AT_ONCE, (recipients: Spelling[]) => exactFor(db, recipients));
+  const findExact = batched((recipients: Spelling[]) => exactFor(db, recipients));
   return async (rcptTo) => {
     // RFC 5321 §4.5.1: the one recipient that needs no domain.
     const to = canonicalAddress(rcptTo.toLowerCase() === POSTMASTER ? `${POSTMASTER}@${sharedDomain}` : rcptTo);
