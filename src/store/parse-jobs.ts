@@ -26,13 +26,16 @@ export interface ParseJob extends Omit<MessageRow, "content">, QuarantineRule {
   opening: Opening | null;
 }
 
+/** An aggregate over a message's deliveries `d`. */
+export const ONE_UNTRIED =
+  "count(*) = 1 AND bool_and(d.status = 'pending' AND d.attempt_count = 0 AND d.replay_id IS NULL)";
+
 const SOURCES = "mails mail, addresses a WHERE m.id = $1 AND mail.id = m.mail_id AND a.id = m.address_id";
 
 const JOB = `m.*, m.xmin::text AS version, mail.size, mail.sha256, a.quarantine_spam_score, a.quarantine_dmarc_fail, (
   SELECT json_build_object('delivery_id', min(d.id), 'endpoint', json_agg(e) -> 0, 'version', min(e.xmin::text))
   FROM deliveries d JOIN endpoints e ON e.id = d.endpoint_id WHERE d.message_id = m.id
-  HAVING count(*) = 1 AND m.status = 'received' AND bool_and(
-    d.status = 'pending' AND d.attempt_count = 0 AND d.replay_id IS NULL AND e.status = 'active' AND e.deleted_at IS NULL
+  HAVING m.status = 'received' AND ${ONE_UNTRIED} AND bool_and(e.status = 'active' AND e.deleted_at IS NULL
     AND e.consecutive_failures = 0 AND e.rate_limit IS NULL AND coalesce(e.hold_until <= now(), true))
 ) AS opening`;
 

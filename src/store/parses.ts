@@ -9,7 +9,7 @@ import { beginningSql, leaseMs } from "./attempts.ts";
 import type { Db } from "./db.ts";
 import { type OpenDelivery, openDeliveries } from "./deliveries.ts";
 import { refreshStatuses } from "./messages.ts";
-import type { Opening, ParseJob } from "./parse-jobs.ts";
+import { ONE_UNTRIED, type Opening, type ParseJob } from "./parse-jobs.ts";
 
 /** What was read, in the forms in which it is stored. */
 export interface Parsed {
@@ -62,7 +62,9 @@ export function finishParse(db: Db, id: MessageId, { json, terms, quarantine }: 
   });
 }
 
+// The deliveries are looked at again: a job that waited for its message's lock saw them as they were before.
 const AS_FOUND_AND_FREE = `xmin::text = $4 AND (SELECT xmin::text FROM endpoints WHERE id = $5) = $6
+  AND (SELECT ${ONE_UNTRIED} FROM deliveries d WHERE message_id = $1)
   AND (SELECT count(*) FROM deliveries WHERE endpoint_id = $5 AND lease_until > statement_timestamp()) < $7
   AND (SELECT true FROM deliveries WHERE endpoint_id = $5 AND waiting_since IS NOT NULL
        ORDER BY urgent DESC, waiting_since LIMIT 1) IS NULL`;

@@ -7,6 +7,7 @@ import { openDb } from "../../src/store/db.ts";
 import { stateOf } from "../../src/store/deliveries.ts";
 import { beginParse, peekParse } from "../../src/store/parse-jobs.ts";
 import { finishParse, finishParseAndBeginAttempt, toParsed } from "../../src/store/parses.ts";
+import { redeliver, stop } from "../../src/store/replays.ts";
 import { receiverFor, startMailrun } from "../support/mailrun.ts";
 import { startReceiver } from "../support/receiver.ts";
 import { quietLog } from "../support/servers.ts";
@@ -85,6 +86,26 @@ describe("in the store", () => {
     const before = await rowsOf(job.id);
     expect(await shortWay(job)).toBe(false);
     expect(await rowsOf(job.id)).toEqual(before);
+  });
+
+  test.for([
+    ["a cancel", "the parse's beginning"],
+    ["a cancel", "the commit"],
+    ["a redelivery to another endpoint", "the parse's beginning"],
+    ["a redelivery to another endpoint", "the commit"],
+  ])("it begins nothing after %s that %s had to wait for", async ([change, waiter]) => {
+    const id = await mailrun.send((await mailrun.inbox(receiver)).address);
+    const replay = { id: "rpl_1", endpoint: (await mailrun.inbox(receiver)).endpoint.id, reparse: false };
+    const early = waiter === "the commit" ? await peek(id) : null;
+    let begun;
+    await db.transaction(async (tx) => {
+      const within = { transaction: (work) => work(tx) };
+      await (change === "a cancel" ? stop(within, id, "cancel") : redeliver(within, id, replay));
+      begun = Promise.resolve(early ?? beginParse(db, id, true)).then((job) => job.opening !== null && shortWay(job));
+      const waiting = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+      await expect.poll(() => mailrun.sql(waiting)).toHaveLength(1);
+    });
+    expect(await begun).toBe(false);
   });
 
   test("those that race for an endpoint's slots get no more than it has", async () => {
