@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
 import { Client, Connection } from "@temporalio/client";
+import { DEFAULT_CONCURRENCY } from "../src/domain/turns.ts";
 import { launch } from "../test/support/instance.ts";
 import { sparePort } from "../test/support/ports.ts";
 import { hang, startReceiver } from "../test/support/receiver.ts";
@@ -45,7 +46,10 @@ const SCENARIOS = {
   async burst(stack) {
     const rig = await warmMailrun(stack);
     const rate = async (count) => (count * 1000) / (await rig.burst(count)).deliverMs;
-    const [small, large] = [await rate(1500), await rate(15_000)];
+    // Code that is not compiled yet would make the small burst slow, and so flatter the large one.
+    await rate(1500);
+    const small = percentile([await rate(1500), await rate(1500), await rate(1500)], 0.5);
+    const large = await rate(15_000);
     const { timeouts } = await surveyHistories(stack, rig);
     return `1,500 drain at ${small.toFixed(0)} a second and 15,000 at ${large.toFixed(0)} (${(large / small).toFixed(2)}), with ${timeouts} workflow-task timeouts`;
   },
@@ -93,7 +97,7 @@ const SCENARIOS = {
     };
     const usual = await figures();
     await flood(mailrun.smtpPort, (await mailrun.inbox(await receiverIn(stack, hang))).address, 500);
-    await untilCount(mailrun, "deliveries WHERE waiting_since IS NOT NULL", 400);
+    await untilCount(mailrun, "deliveries WHERE waiting_since IS NOT NULL", 500 - DEFAULT_CONCURRENCY);
     return `a healthy endpoint has ${usual}; beside one that hangs with 500 waiting, ${await figures()}`;
   },
 
