@@ -12,22 +12,23 @@ function startsBySecond(seconds, isCrowded) {
   return counts;
 }
 
-test("runs go on starting during a flood, 25 a second, and without a limit before and after it", () => {
+test("runs go on starting during a flood, one in 60 ms, and without a limit before and after it", () => {
   const [before, first, second, , after] = startsBySecond(5, (at) => at >= 1 && at < 3);
-  expect([before, first, second, after]).toEqual([1000, 25, 25, 1000]);
+  expect([before, first, second, after]).toEqual([1000, 16, 17, 1000]);
 });
 
 test("a flood that lasts holds them back for ten seconds only, even if it has gaps", () => {
-  expect(startsBySecond(30, () => true)).toEqual([...Array(10).fill(25), ...Array(20).fill(1000)]);
+  expect(startsBySecond(30, () => true).findIndex((count) => count > 17)).toBe(10);
+  expect(startsBySecond(30, () => true).slice(10)).toEqual(Array(20).fill(1000));
   expect(startsBySecond(30, (at) => at % 3 < 2).slice(10)).toEqual(Array(20).fill(1000));
 });
 
 test("after ten calm seconds, the next flood comes first again", () => {
-  expect(startsBySecond(25, (at) => at < 12 || at >= 23).at(-1)).toBe(25);
+  expect(startsBySecond(25, (at) => at < 12 || at >= 23).at(-1)).toBe(17);
 });
 
 test("a run that is told to wait may start when that time is over", () => {
   const pace = createPace();
   pace.noteCrowd(0);
-  expect([pace.ask(0), pace.ask(15), pace.ask(40)]).toEqual([0, 25, 0]);
+  expect([pace.ask(0), pace.ask(15), pace.ask(60)]).toEqual([0, 45, 0]);
 });
