@@ -1,7 +1,7 @@
 import { SECOND } from "../domain/units.ts";
 
 /** Between two starts while senders queue up: they are waiting, and their mail would only join a backlog. */
-const GAP_MS = 60;
+const GAP_MS = 100;
 /** How long one sign of a crowd counts. */
 const CROWD_MS = 100;
 /** A flood that lasts longer is the load, and has to be delivered. It is over after as long a calm. */
